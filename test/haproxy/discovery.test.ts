@@ -1,5 +1,6 @@
 // HAProxy as it runs in a pod, where agents and backends are names in DNS.
 import { expect, onTestFinished, test } from 'vitest';
+import { metric } from '../agent/running.ts';
 import { steadyLoad } from '../support/load.ts';
 import { HAPROXY_VERSIONS } from '../support/programs.ts';
 import { policy } from '../support/stack.ts';
@@ -66,4 +67,29 @@ test('on HAProxy 3.2, replacing an agent under load leaves no request failed or 
   await expect.poll(load.answered).toBeGreaterThan(load.answered() + 100);
 
   expect(Object.keys(await load.stop())).toEqual(['200']);
+});
+
+test('on HAProxy 3.2, an agent that joins starts with a small share of the requests', async () => {
+  const fleet = await startFleet([policy('all', { limits: LIMITS })]);
+  const old = await fleet.startAgent('127.61.0.1');
+  const addresses = [old.addresses.spop, `127.61.0.2:${fleet.port}`];
+  const haproxy = { backends: [{ name: 'web', address: (await origin()).address }] };
+  // Stretched, so that the test ends while the ramp has only begun.
+  const edit = (files) => ({
+    ...files,
+    'haproxy.cfg': files['haproxy.cfg'].replaceAll('slowstart 5s', 'slowstart 1h'),
+  });
+  const proxy = await startProxy(
+    '3.2',
+    { haproxy },
+    { env: { agents: { kind: 'static', addresses } }, edit },
+  );
+  await expect.poll(() => proxy.states('spoe_agents')).toEqual(['UP', 'DOWN']);
+  const joined = await fleet.startAgent('127.61.0.2');
+  await expect.poll(() => proxy.states('spoe_agents')).toEqual(['UP', 'UP']);
+
+  for (let count = 0; count < 100; count++) await proxy.request('/');
+  const share = await metric(`http://${joined.addresses.admin}`, 'spoe_requests_total');
+  expect(share).toBeGreaterThan(0);
+  expect(share).toBeLessThan(20);
 });

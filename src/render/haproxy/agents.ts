@@ -59,6 +59,8 @@ export function agentBackend(context: Context): string {
   const spop = hasSpopMode(context);
   // An address from DNS may be that of a pod that has gone, so it must pass a check first.
   const startDown = spop && context.env.agents.kind === 'dns' ? ' init-state down' : '';
+  // A new agent is slow until V8 has compiled it. Older engines pick an agent for a connection, not a request.
+  const rampUp = spop ? ' slowstart 5s' : '';
   return section(`backend ${AGENT_BACKEND}`, [
     `mode ${spop ? 'spop' : 'tcp'}`,
     'balance roundrobin',
@@ -69,7 +71,7 @@ export function agentBackend(context: Context): string {
     `timeout connect ${timeoutMs}ms`,
     `timeout check ${timeoutMs}ms`,
     'timeout server 3m',
-    ...agentServers(context, context.env.agents, `check inter 500ms fall 2 rise 1${startDown}`),
+    ...agentServers(context, context.env.agents, `check inter 500ms fall 2 rise 1${rampUp}${startDown}`),
   ]);
 }
 
