@@ -6,6 +6,7 @@ import { type Frame, FrameSplitter } from './frames.ts';
 import { ACTION, DEFAULT_FRAME_BYTES, FRAME, SCOPES, STATUS, VERSION } from './protocol.ts';
 import { assertSendable, badValue, type Sendable, uint32, type Value } from './values.ts';
 import type { VariableName } from './variables.ts';
+import { spanOf } from './span.ts';
 import { Writer } from './writer.ts';
 
 /** By name, or as a list of pairs where names repeat or are `''`. */
@@ -64,7 +65,7 @@ export class SpopClient {
     this.#socket.on('close', () => this.#fail(disconnected(STATUS.io, 'the connection closed')));
     this.#socket.on('data', (chunk: Buffer) => {
       try {
-        this.#splitter.push(chunk);
+        this.#splitter.push(spanOf(chunk));
       } catch (error) {
         this.#fail(error as Error);
       }

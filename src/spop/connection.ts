@@ -1,7 +1,8 @@
 import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
+import { Backlog } from './backlog.ts';
 import { type Agreement, encodeDisconnect, encodeFields, negotiate, readDisconnect } from './control.ts';
-import { startReading } from './direct-io.ts';
+import { type Send, senderFor, startReading } from './direct-io.ts';
 import type { Dispatcher } from './dispatcher.ts';
 import { protocolError, SpopError } from './errors.ts';
 import { Reassembler } from './fragments.ts';
@@ -9,6 +10,7 @@ import { type Frame, FrameSplitter } from './frames.ts';
 import type { Exchange } from './job.ts';
 import type { Settings } from './options.ts';
 import { FLAG, FRAME, STATUS, VERSION } from './protocol.ts';
+import { type Span, spanOf } from './span.ts';
 import { uint32 } from './values.ts';
 import { Writer } from './writer.ts';
 
@@ -30,11 +32,12 @@ const writer = new Writer();
 /** One connection from HAProxy: its handshake, its frames in and its ACKs out. */
 export class Connection {
   readonly #socket: Socket;
+  readonly #send: Send;
   readonly #host: Host;
   readonly #splitter = new FrameSplitter((frame) => this.#onFrame(frame));
   #agreement: Agreement | undefined;
   #reassembler: Reassembler | undefined;
-  readonly #outbox: Exchange[] = [];
+  readonly #outbox = new Backlog<Exchange>();
   #readAtMs = 0;
   #isOpen = true;
   /** Bounds the wait for HELLO, and later for the peer to hang up. */
@@ -43,6 +46,7 @@ export class Connection {
   constructor(accepted: Socket, host: Host) {
     const socket = startReading(accepted, (chunk) => this.#onData(chunk));
     this.#socket = socket;
+    this.#send = senderFor(socket);
     this.#host = host;
     this.#timer = setTimeout(() => this.close(STATUS.timeout, 'no HELLO came'), host.settings.helloTimeoutMs);
     socket.on('drain', () => socket.resume());
@@ -55,19 +59,17 @@ export class Connection {
   }
 
   acknowledge(exchange: Exchange): void {
-    if (this.#outbox.push(exchange) === 1) this.#host.flushSoon(this);
+    if (this.#outbox.add(exchange)) this.#host.flushSoon(this);
   }
 
   /** Sends every waiting ACK in one write: system calls cost far more than encoding does. */
   flush(): void {
-    if (this.#outbox.length === 0) return;
-    // Emptied, not replaced: a dropped array that has grown old keeps all it held alive until a full collection.
-    const exchanges = this.#outbox.splice(0);
+    for (let exchange; (exchange = this.#outbox.take());) this.#encodeAck(exchange);
+    if (writer.length === 0) return;
+    const acks = writer.lend();
     const carrier = this.#socket.writable ? this : this.#sibling();
-    if (!carrier) return;
-    for (const exchange of exchanges) this.#encodeAck(exchange);
     // A peer that does not read its answers is not read from either.
-    if (!writer.sendTo(carrier.#socket)) carrier.#socket.pause();
+    if (carrier && !carrier.#send(acks)) carrier.#socket.pause();
   }
 
   close(status: number, reason: string): void {
@@ -87,7 +89,7 @@ export class Connection {
     this.#timer = setTimeout(() => this.destroy(), LINGER_MS);
   }
 
-  #onData(chunk: Buffer): void {
+  #onData(chunk: Span): void {
     if (!this.#isOpen) return;
     this.#readAtMs = performance.now();
     try {
@@ -124,7 +126,7 @@ export class Connection {
     this.#splitter.maxFrameBytes = agreement.maxFrameBytes;
     if (settings.fragmentation) this.#reassembler = new Reassembler(settings.maxFragmentedBytes);
     // One write: HAProxy before 3.2.24 resets the connection on a HELLO that comes in pieces.
-    this.#socket.write(hello);
+    this.#send(spanOf(hello));
   }
 
   #onNotify(frame: Frame): void {

@@ -6,49 +6,70 @@
 import { Buffer } from 'node:buffer';
 import { writeSync } from 'node:fs';
 import { type OnReadOpts, Socket } from 'node:net';
+import { copyInto, copyOf, type Span, spanOf } from './span.ts';
 
 interface Handled {
   _handle?: { readonly fd?: number; readonly useUserBuffer?: unknown } | null;
 }
 
+/** As `socket.write`, but the bytes are free again when it returns. */
+export type Send = (span: Span) => boolean;
+
 /** Shared by all sockets, since each chunk is used up before the next read. */
 const INPUT = Buffer.allocUnsafeSlow(64 * 1024);
+const SLAB_BYTES = 8 * 1024;
 
-/** For a socket's `onread` option. The first `length` bytes are only lent. */
-export function lendingTo(onBytes: (bytes: Buffer, length: number) => void): OnReadOpts {
+let slab = Buffer.alloc(0);
+let slabUsed = 0;
+
+/** For a socket's `onread` option. The bytes are only lent. */
+export function lendingTo(onChunk: (chunk: Span) => void): OnReadOpts {
   return {
     buffer: INPUT,
     callback(length): true {
-      onBytes(INPUT, length);
+      onChunk({ bytes: INPUT, start: 0, end: length });
       return true;
     },
   };
 }
 
-/** Takes a socket that was accepted with `pauseOnConnect`, and returns the one to use in its place. */
-export function startReading(accepted: Socket & Handled, onChunk: (chunk: Buffer) => void): Socket {
+/**
+ * Takes a socket that was accepted with `pauseOnConnect`, and returns the one to use in its place.
+ * The chunks may be kept.
+ */
+export function startReading(accepted: Socket & Handled, onChunk: (chunk: Span) => void): Socket {
   const handle = accepted._handle;
-  if (typeof handle?.useUserBuffer !== 'function') return accepted.on('data', onChunk).resume();
+  if (typeof handle?.useUserBuffer !== 'function') {
+    return accepted.on('data', (chunk: Buffer) => onChunk(spanOf(chunk))).resume();
+  }
   accepted._handle = null;
-  const onread = lendingTo((bytes, length) => onChunk(copyOf(bytes, 0, length)));
+  const onread = lendingTo((chunk) => onChunk(keep(chunk)));
   // The listener counts the old socket as open until it is destroyed.
   return new Socket({ handle, onread } as object).on('close', () => accepted.destroy());
 }
 
-/** As `socket.write` of the first `length` bytes, which are free again when it returns. Not for TLS. */
-export function writeNow(socket: Socket & Handled, bytes: Buffer, length: number): boolean {
-  const fd = socket._handle?.fd ?? -1;
-  let written = 0;
-  try {
-    if (fd >= 0 && socket.writable && socket.writableLength === 0) written = writeSync(fd, bytes, 0, length);
-  } catch {
-    // The socket is full or broken. Its stream waits for the one, and reports the other.
-  }
-  return written === length || socket.write(copyOf(bytes, written, length));
+/** Chunks share a slab, as in Node's own pool, but without a `Buffer` for each. */
+function keep(chunk: Span): Span {
+  const length = chunk.end - chunk.start;
+  if (length > SLAB_BYTES / 2) return spanOf(copyOf(chunk));
+  if (slabUsed + length > slab.length) [slab, slabUsed] = [Buffer.allocUnsafeSlow(SLAB_BYTES), 0];
+  const start = slabUsed;
+  slabUsed = copyInto(slab, start, chunk);
+  return { bytes: slab, start, end: slabUsed };
 }
 
-export function copyOf(bytes: Buffer, start: number, end: number): Buffer {
-  const copy = Buffer.allocUnsafe(end - start);
-  bytes.copy(copy, 0, start, end);
-  return copy;
+/** The socket must be connected. */
+export function senderFor(socket: Socket & Handled): Send {
+  // Under TLS the descriptor is that of the encrypted stream.
+  const fd = 'encrypted' in socket ? -1 : (socket._handle?.fd ?? -1);
+  return ({ bytes, start, end }) => {
+    let at = start;
+    try {
+      // A socket stops being writable before its descriptor is closed, and so before another can have it.
+      if (fd >= 0 && socket.writable && socket.writableLength === 0) at += writeSync(fd, bytes, at, end - at);
+    } catch {
+      // The socket is full or broken. Its stream waits for the one, and reports the other.
+    }
+    return at === end || socket.write(copyOf({ bytes, start: at, end }));
+  };
 }

@@ -1,6 +1,7 @@
 import { protocolError } from './errors.ts';
 import { DEFAULT_FRAME_BYTES, LENGTH_PREFIX_BYTES, STATUS } from './protocol.ts';
 import { Reader } from './reader.ts';
+import type { Span } from './span.ts';
 
 /** A frame's header, and a cursor that stands at its payload. */
 export class Frame extends Reader {
@@ -32,39 +33,39 @@ export class FrameSplitter {
     this.#onFrame = onFrame;
   }
 
-  push(chunk: Buffer): void {
-    let offset = 0;
-    while (this.#partial && offset < chunk.length) offset += this.#fill(this.#partial, chunk, offset);
-    this.#split(chunk, offset);
+  push({ bytes, start, end }: Span): void {
+    let offset = start;
+    while (this.#partial && offset < end) offset += this.#fill(this.#partial, bytes, offset, end);
+    this.#split(bytes, offset, end);
   }
 
-  #fill(partial: Buffer, chunk: Buffer, offset: number): number {
-    const copied = chunk.copy(partial, this.#filled, offset);
+  #fill(partial: Buffer, bytes: Buffer, offset: number, end: number): number {
+    const copied = bytes.copy(partial, this.#filled, offset, end);
     this.#filled += copied;
     if (this.#filled === partial.length) {
       this.#partial = undefined;
-      this.#split(partial, 0);
+      this.#split(partial, 0, partial.length);
     }
     return copied;
   }
 
-  #split(chunk: Buffer, from: number): void {
-    for (let offset = from; offset < chunk.length;) {
-      const size = this.#sizeAt(chunk, offset);
-      if (offset + size > chunk.length) {
+  #split(bytes: Buffer, start: number, end: number): void {
+    for (let offset = start; offset < end;) {
+      const size = this.#sizeAt(bytes, offset, end);
+      if (offset + size > end) {
         this.#partial = Buffer.allocUnsafe(size);
-        this.#filled = chunk.copy(this.#partial, 0, offset);
+        this.#filled = bytes.copy(this.#partial, 0, offset, end);
         return;
       }
-      this.#onFrame(new Frame(chunk, offset + LENGTH_PREFIX_BYTES, offset + size));
+      this.#onFrame(new Frame(bytes, offset + LENGTH_PREFIX_BYTES, offset + size));
       offset += size;
     }
   }
 
   /** How many bytes the frame at `offset` takes, as far as that can be known yet. */
-  #sizeAt(chunk: Buffer, offset: number): number {
-    if (chunk.length - offset < LENGTH_PREFIX_BYTES) return LENGTH_PREFIX_BYTES;
-    const frameBytes = chunk.readUInt32BE(offset);
+  #sizeAt(bytes: Buffer, offset: number, end: number): number {
+    if (end - offset < LENGTH_PREFIX_BYTES) return LENGTH_PREFIX_BYTES;
+    const frameBytes = bytes.readUInt32BE(offset);
     if (frameBytes > this.maxFrameBytes) {
       throw protocolError(
         `a frame of ${frameBytes} bytes is over the limit of ${this.maxFrameBytes}`,

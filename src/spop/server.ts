@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Backlog } from './backlog.ts';
 import { Connection, type Host } from './connection.ts';
 import { Dispatcher } from './dispatcher.ts';
 import { DEFAULT_HOST, type Endpoint, removeDeadSocket } from './endpoint.ts';
@@ -29,7 +30,7 @@ export class SpopServer {
   readonly #connections = new Set<Connection>();
   readonly #listeners: Server[] = [];
   readonly #host: Host;
-  readonly #unflushed: Connection[] = [];
+  readonly #unflushed = new Backlog<Connection>();
 
   constructor(options: ServerOptions = {}) {
     const settings = resolveOptions(options);
@@ -39,7 +40,7 @@ export class SpopServer {
       connections: this.#connections,
       isHealthy: () => this.healthy,
       flushSoon: (connection) => {
-        if (this.#unflushed.push(connection) === 1) settings.endOfTurn(this.#flush);
+        if (this.#unflushed.add(connection)) settings.endOfTurn(this.#flush);
       },
     };
   }
@@ -128,7 +129,7 @@ export class SpopServer {
 
   /** Runs once all the input of a turn has been read, so that each connection needs one write. */
   readonly #flush = (): void => {
-    for (const connection of this.#unflushed.splice(0)) connection.flush();
+    for (let connection; (connection = this.#unflushed.take());) connection.flush();
   };
 }
 

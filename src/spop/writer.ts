@@ -1,6 +1,5 @@
-import type { Socket } from 'node:net';
-import { copyOf, writeNow } from './direct-io.ts';
 import { FLAG, LENGTH_PREFIX_BYTES, TRUE_FLAG, TYPE } from './protocol.ts';
+import { copyOf, type Span } from './span.ts';
 import { INT64_MAX, type Sendable, type TaggedValue } from './values.ts';
 
 const SHORT_BYTES = 24;
@@ -13,16 +12,14 @@ export class Writer {
 
   /** Returns a copy, because a socket keeps what it is given, and starts afresh. */
   take(): Buffer {
-    const bytes = copyOf(this.#buffer, 0, this.length);
-    this.length = 0;
-    return bytes;
+    return copyOf(this.lend());
   }
 
-  /** Writes what it holds, and starts afresh. False if the socket had to queue too much. */
-  sendTo(socket: Socket): boolean {
-    const { length } = this;
+  /** Returns what it holds, which is good until the next write, and starts afresh. */
+  lend(): Span {
+    const end = this.length;
     this.length = 0;
-    return writeNow(socket, this.#buffer, length);
+    return { bytes: this.#buffer, start: 0, end };
   }
 
   /** Writes a frame's header, and returns the position to give to `endFrame`. */

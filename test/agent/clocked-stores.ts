@@ -5,6 +5,7 @@ import { packBatch, unpackBatch } from '../../src/agent/store/batch.ts';
 import { GCRA_SCRIPT } from '../../src/agent/store/script.ts';
 import type { Action, Claim, Outcome } from '../../src/policy/claim.ts';
 import { LocalStore } from '../../src/policy/local.ts';
+import { copyOf, spanOf } from '../../src/spop/span.ts';
 import { startStandalone } from '../support/stack.ts';
 
 /** An hour ahead, so that Valkey's own clock expires nothing. */
@@ -41,8 +42,8 @@ export function useValkey(version: '8.1' | '9.1' = '9.1') {
       const waiters: any[] = Array(count).fill({ settle: (outcome: Outcome) => told.push(outcome) });
       return { action, claims, waiters, told };
     });
-    const reply = await client.callBuffer('evalsha', sha, 0, packBatch(groups, prefix), nowUs);
-    unpackBatch(reply as Buffer, groups, (group: any, error) => group.told.push({ error }));
+    const reply = await client.callBuffer('evalsha', sha, 0, copyOf(packBatch(groups, prefix)), nowUs);
+    unpackBatch(spanOf(reply as Buffer), groups, (group: any, error) => group.told.push({ error }));
     return groups.map(({ told }) => told);
   }
 

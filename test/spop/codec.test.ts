@@ -3,6 +3,7 @@ import ipaddr from 'ipaddr.js';
 import { describe, expect, test } from 'vitest';
 import { negotiate, readDisconnect } from '../../src/spop/control.ts';
 import { type Frame, FrameSplitter } from '../../src/spop/frames.ts';
+import { spanOf } from '../../src/spop/span.ts';
 import {
   encodeHeaders,
   HeaderBlock,
@@ -23,7 +24,7 @@ const seeded = { seed: 20_261_221, numRuns: 500 };
 function split(chunks: Buffer[]): Frame[] {
   const frames: Frame[] = [];
   const splitter = new FrameSplitter((frame) => frames.push(frame));
-  for (const chunk of chunks) splitter.push(chunk);
+  for (const chunk of chunks) splitter.push(spanOf(chunk));
   return frames;
 }
 

@@ -8,6 +8,7 @@ import { expect, onTestFinished } from 'vitest';
 import { Child } from '../../src/dev/child.ts';
 import { encodeFields, readDisconnect } from '../../src/spop/control.ts';
 import { type Frame, FrameSplitter } from '../../src/spop/frames.ts';
+import { spanOf } from '../../src/spop/span.ts';
 import { type ServerOptions, SpopClient, SpopServer } from '../../src/spop/index.ts';
 import { FLAG, FRAME } from '../../src/spop/protocol.ts';
 import { Writer } from '../../src/spop/writer.ts';
@@ -70,7 +71,7 @@ function rawPeer(port: number, bytes: Buffer[]) {
   const frames: Frame[] = [];
   const chunks: Buffer[] = [];
   const splitter = new FrameSplitter((received) => frames.push(received));
-  socket.on('data', (chunk: Buffer) => (chunks.push(chunk), splitter.push(chunk)));
+  socket.on('data', (chunk: Buffer) => (chunks.push(chunk), splitter.push(spanOf(chunk))));
   socket.on('error', () => {});
   socket.write(Buffer.concat(bytes));
   const closed = new Promise((resolve) => socket.on('close', resolve));

@@ -7,6 +7,7 @@
 import { Buffer } from 'node:buffer';
 import type { Action, Claim, Outcome } from '../../policy/claim.ts';
 import { minus, type Standing } from '../../policy/gcra.ts';
+import { copyAscii, type Span } from '../../spop/span.ts';
 import type { Waiter } from './deadline.ts';
 
 /** Requests that make the very same claims. The script reads and writes their buckets once. */
@@ -21,8 +22,9 @@ const ACTION_CODES: Record<Action, number> = { charge: 0, refuse: 1, refund: 2, 
 export const RUN_BYTES = 9;
 export const TERMS_BYTES = 60;
 
-/** Used again for each batch. A DataView, because the compiler makes each of its writes one instruction. */
-let packed = new DataView(new ArrayBuffer(16 * 1024));
+/** Used again for each batch. A DataView too, because the compiler makes each of its writes one instruction. */
+let bytes = Buffer.alloc(16 * 1024);
+let packed = new DataView(bytes.buffer);
 
 export function haveSameTariffs(a: readonly Claim[], b: readonly Claim[]): boolean {
   if (a.length !== b.length) return false;
@@ -30,7 +32,8 @@ export function haveSameTariffs(a: readonly Claim[], b: readonly Claim[]): boole
   return true;
 }
 
-export function packBatch(groups: readonly Group[], keyPrefix: string): Buffer {
+/** The bytes are lent, until the next batch. */
+export function packBatch(groups: readonly Group[], keyPrefix: string): Span {
   makeRoom(groups, keyPrefix);
   let at = 0;
   for (let first = 0, end = 1; first < groups.length; first = end++) {
@@ -45,11 +48,11 @@ export function packBatch(groups: readonly Group[], keyPrefix: string): Buffer {
     for (let index = first; index < end; index++) {
       for (const { bucket } of groups[index]!.claims) {
         packed.setUint16(at, keyPrefix.length + bucket.length, true);
-        at = packText(bucket, packText(keyPrefix, at + 2));
+        at = copyAscii(bytes, copyAscii(bytes, at + 2, keyPrefix), bucket);
       }
     }
   }
-  return Buffer.from(new Uint8Array(packed.buffer, 0, at));
+  return { bytes, start: 0, end: at };
 }
 
 function makeRoom(groups: readonly Group[], keyPrefix: string): void {
@@ -57,20 +60,15 @@ function makeRoom(groups: readonly Group[], keyPrefix: string): void {
   for (const { claims } of groups) {
     for (const { bucket } of claims) most += TERMS_BYTES + 2 + keyPrefix.length + bucket.length;
   }
-  if (most > packed.byteLength) packed = new DataView(new ArrayBuffer(2 * most));
+  if (most <= bytes.length) return;
+  bytes = Buffer.alloc(2 * most);
+  packed = new DataView(bytes.buffer);
 }
 
 /** Each refund has terms of its own. */
 function differOnlyInKeys(a: Group, b: Group): boolean {
   const isSameRequest = a.action === b.action && a.waiters.length === b.waiters.length;
   return isSameRequest && a.action !== 'refund' && haveSameTariffs(a.claims, b.claims);
-}
-
-/** For text this short a loop beats a call into C++. */
-function packText(ascii: string, at: number): number {
-  const view = packed;
-  for (let index = 0; index < ascii.length; index++) view.setUint8(at + index, ascii.charCodeAt(index));
-  return at + ascii.length;
 }
 
 function packTerms({ tariff, fullAt }: Claim, at: number): number {
@@ -91,24 +89,23 @@ function packTerms({ tariff, fullAt }: Claim, at: number): number {
 
 /** Gives each waiter its own outcome, and hands back each group that the script could not read. */
 export function unpackBatch(
-  reply: Buffer,
+  { bytes: reply, start }: Span,
   groups: readonly Group[],
   onUnread: (group: Group, error: string) => void,
 ): void {
-  const numbers = new DataView(reply.buffer, reply.byteOffset, reply.length);
-  const nowUs = numbers.getFloat64(0, true);
-  let errorAt = 8 * numbers.getFloat64(8, true);
-  let at = 16;
+  const nowUs = reply.readDoubleLE(start);
+  let errorAt = start + 8 * reply.readDoubleLE(start + 8);
+  let at = start + 16;
   for (const group of groups) {
-    const admitted = numbers.getFloat64(at, true);
+    const admitted = reply.readDoubleLE(at);
     at += 8;
     if (admitted < 0) {
       onUnread(group, reply.toString('utf8', errorAt, (errorAt -= admitted)));
       continue;
     }
     const standings = group.claims.map(({ tariff }): Standing => {
-      const debt = { us: numbers.getFloat64(at, true), ticks: numbers.getFloat64(at + 8, true) };
-      const bannedUs = tariff.ban ? numbers.getFloat64(at + 16, true) : 0;
+      const debt = { us: reply.readDoubleLE(at), ticks: reply.readDoubleLE(at + 8) };
+      const bannedUs = tariff.ban ? reply.readDoubleLE(at + 16) : 0;
       at += tariff.ban ? 24 : 16;
       return { debt, bannedUs };
     });

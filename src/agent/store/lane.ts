@@ -1,6 +1,7 @@
 import { connect, type Socket } from 'node:net';
 import { type ConnectionOptions, connect as connectTls } from 'node:tls';
-import { copyOf, lendingTo, writeNow } from '../../spop/direct-io.ts';
+import { lendingTo, type Send, senderFor } from '../../spop/direct-io.ts';
+import { copyAscii, copyInto, copyOf, type Span, spanOf } from '../../spop/span.ts';
 import type { HostAndPort } from '../address.ts';
 
 export interface Access {
@@ -10,10 +11,12 @@ export interface Access {
 }
 
 /** An error that the server sent has the name `ReplyError`, as in ioredis. Bytes are only lent. */
-export type OnReply = (reply: Buffer | Error) => void;
+export type OnReply = (reply: Span | Error) => void;
 
 const [BULK, ERROR, RETURN, ZERO] = [0x24, 0x2d, 0x0d, 0x30]; // $ - \r 0
-const [CRLF, CRLF_BYTES] = ['\r\n', 0x0d0a];
+const CRLF = '\r\n';
+/** An argument's length, and the ends of two lines. */
+const FRAMING_BYTES = 32;
 const SILENT_TICKS = 2;
 
 /** Shared by all lanes, since a command leaves as soon as it is put together. */
@@ -25,20 +28,15 @@ let output = Buffer.allocUnsafeSlow(16 * 1024);
  */
 export class Lane {
   readonly #socket: Socket;
-  readonly #isPlain: boolean;
+  /** From the log-in on. */
+  #send: Send | undefined;
   #onReply: OnReply | undefined;
   #partial: Buffer | undefined;
   #silentTicks = 0;
-  #isLoggedIn = false;
 
   /** A lane that owes an answer for `silenceMs` is dropped. */
   constructor(address: HostAndPort, tls: ConnectionOptions | undefined, silenceMs: number) {
-    const options = {
-      ...address,
-      ...tls,
-      onread: lendingTo((bytes, length) => this.#onBytes(bytes, length)),
-    };
-    this.#isPlain = tls === undefined;
+    const options = { ...address, ...tls, onread: lendingTo((chunk) => this.#onChunk(chunk)) };
     this.#socket = (tls ? connectTls(options) : connect(options)).setNoDelay();
 
     const watchdog = setInterval(() => this.#tick(silenceMs), silenceMs / SILENT_TICKS).unref();
@@ -51,47 +49,45 @@ export class Lane {
   }
 
   get isOpen(): boolean {
-    return this.#isLoggedIn && !this.#socket.destroyed;
+    return this.#send !== undefined && !this.#socket.destroyed;
   }
 
   /** Also waits for the connection. */
   async logIn({ username, password }: Access): Promise<void> {
     const words = username || password ? ['AUTH', username || 'default', password ?? ''] : ['PING'];
-    const reply = await new Promise<Buffer | Error>((resolve) => {
+    const reply = await new Promise<Span | Error>((resolve) => {
       this.#onReply = resolve;
       this.#socket.write(commandHead(words, words.length));
     });
     if (reply instanceof Error) throw reply;
-    this.#isLoggedIn = true;
+    this.#send = senderFor(this.#socket);
   }
 
-  /** `head` is from `commandHead`, and lacks just this last argument. */
-  call(head: string, argument: Buffer, onReply: OnReply): void {
-    const start = `${head}$${argument.length}${CRLF}`;
-    const length = start.length + argument.length + CRLF.length;
-    if (length > output.length) output = Buffer.allocUnsafeSlow(2 * length);
-    output.set(argument, output.write(start, 'latin1'));
-    output.writeUInt16BE(CRLF_BYTES, length - CRLF.length);
+  /** The lane must be open. `head` is from `commandHead`, and lacks just this last argument. */
+  call(head: Buffer, argument: Span, onReply: OnReply): void {
+    const size = argument.end - argument.start;
+    const most = head.length + size + FRAMING_BYTES;
+    if (most > output.length) output = Buffer.allocUnsafeSlow(2 * most);
+    const argumentAt = copyAscii(output, copyInto(output, 0, spanOf(head)), `$${size}${CRLF}`);
+    const end = copyAscii(output, copyInto(output, argumentAt, argument), CRLF);
 
     this.#onReply = onReply;
     this.#silentTicks = 0;
-    if (this.#isPlain) writeNow(this.#socket, output, length);
-    else this.#socket.write(copyOf(output, 0, length));
+    this.#send!({ bytes: output, start: 0, end });
   }
 
   close(): void {
     this.#socket.destroy();
   }
 
-  #onBytes(chunk: Buffer, chunkLength: number): void {
-    const length = (this.#partial?.length ?? 0) + chunkLength;
-    const bytes = this.#partial ? Buffer.concat([this.#partial, chunk], length) : chunk;
-    const reply = readReply(bytes, length);
-    this.#partial = reply ? undefined : copyOf(bytes, 0, length);
+  #onChunk(chunk: Span): void {
+    const received = this.#partial ? spanOf(Buffer.concat([this.#partial, copyOf(chunk)])) : chunk;
+    const reply = readReply(received);
+    this.#partial = reply ? undefined : copyOf(received);
     if (reply) this.#answer(reply);
   }
 
-  #answer(reply: Buffer | Error): void {
+  #answer(reply: Span | Error): void {
     const onReply = this.#onReply;
     this.#onReply = undefined;
     onReply?.(reply);
@@ -105,19 +101,20 @@ export class Lane {
 }
 
 /** The first words of a command that has `count` in all. */
-export function commandHead(words: readonly string[], count: number): string {
-  return `*${count}${CRLF}${words.map((word) => `$${Buffer.byteLength(word)}${CRLF}${word}${CRLF}`).join('')}`;
+export function commandHead(words: readonly string[], count: number): Buffer {
+  const bulks = words.map((word) => `$${Buffer.byteLength(word)}${CRLF}${word}${CRLF}`);
+  return Buffer.from(`*${count}${CRLF}${bulks.join('')}`);
 }
 
 /** `undefined` until all of it has come. */
-function readReply(bytes: Buffer, length: number): Buffer | Error | undefined {
-  let lineEnd = 1;
+function readReply({ bytes, start, end }: Span): Span | Error | undefined {
+  const kind = bytes[start];
+  let lineEnd = start + 1;
   let size = 0;
-  for (; lineEnd < length && bytes[lineEnd] !== RETURN; lineEnd++) size = 10 * size + bytes[lineEnd]! - ZERO;
-  const bodyAt = lineEnd + CRLF.length;
-  const end = bytes[0] === BULK ? bodyAt + size : lineEnd;
-  if (length < end + CRLF.length) return undefined;
-  if (bytes[0] === ERROR)
-    return Object.assign(new Error(bytes.toString('utf8', 1, end)), { name: 'ReplyError' });
-  return bytes.subarray(bytes[0] === BULK ? bodyAt : 1, end);
+  for (; lineEnd < end && bytes[lineEnd] !== RETURN; lineEnd++) size = 10 * size + bytes[lineEnd]! - ZERO;
+  const bodyAt = kind === BULK ? lineEnd + CRLF.length : start + 1;
+  const bodyEnd = kind === BULK ? bodyAt + size : lineEnd;
+  if (end < bodyEnd + CRLF.length) return undefined;
+  if (kind !== ERROR) return { bytes, start: bodyAt, end: bodyEnd };
+  return Object.assign(new Error(bytes.toString('utf8', bodyAt, bodyEnd)), { name: 'ReplyError' });
 }

@@ -1,4 +1,5 @@
 import { Redis } from 'ioredis';
+import { copyOf, type Span, spanOf } from '../../spop/span.ts';
 import type { HostAndPort } from '../address.ts';
 import { type Access, commandHead, Lane, type OnReply } from './lane.ts';
 import type { Script } from './script.ts';
@@ -24,7 +25,7 @@ export class Link {
   /** Why it last failed, until it next connects. */
   error: string | undefined;
   readonly #options: LinkOptions;
-  readonly #batchHead: string;
+  readonly #batchHead: Buffer;
   #client: Redis | undefined;
   #lane: Lane | undefined;
   #connecting: Promise<void> | undefined;
@@ -46,11 +47,12 @@ export class Link {
     return this.#client!;
   }
 
-  /** The link must be open, with no other batch out. */
-  runBatch(batch: Buffer, onReply: OnReply): void {
-    this.#lane!.call(this.#batchHead, batch, (reply) => {
+  /** The link must be open, with no other batch out. `pack` lends the argument, each time it is needed. */
+  runBatch(pack: () => Span, onReply: OnReply): void {
+    this.#lane!.call(this.#batchHead, pack(), (reply) => {
       if (!(reply instanceof Error) || !isUnknownScript(reply)) return onReply(reply);
-      (this.run(this.#options.script, [], [batch]) as Promise<Buffer>).then(onReply, onReply);
+      const inFull = this.run(this.#options.script, [], [copyOf(pack())]) as Promise<Buffer>;
+      inFull.then(spanOf).then(onReply, onReply);
     });
   }
 

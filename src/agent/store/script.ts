@@ -28,42 +28,47 @@ export function script(source: string): Script {
   return { source, sha: hash('sha1', source) };
 }
 
-// The keys are undeclared, which lets one call span all the slots of its shard.
+// The keys are undeclared, which lets one call span all the slots of its shard. `out` starts with room for
+// the answer to a lone request.
 export const PRELUDE = `#!lua flags=allow-cross-slot-keys
 local call, try, spread, pack, unpack = redis.call, redis.pcall, unpack, struct.pack, struct.unpack
-local floor, format = math.floor, string.format
+local format = string.format
 local clock = call('TIME')
 local now = clock[1] * 1000000 + clock[2]
-local input, at, out, size, errors = ARGV[1], 1, {now, 0}, 2, {}
+local input, at, out, size, errors = ARGV[1], 1, {now, 0, 0, 0, 0}, 2, {}
 local CHARGE, REFUSE, REFUND = 0, 1, 2
-local KEY, TERMS = '<Hc0', '<dI4dI4dI4I4ddI4'
+local KEY, TERMS = '<Hc0', '<dI4dI4dI4I4ddI4'`;
 
--- The head of a run, and what a plain charge needs of its first terms. It leaves \`at\` on the first key.
-local function readRun()
+// Lua makes a script's functions anew at each call, so what every call needs is pasted in, not called.
+
+/** The head of a run, and what a plain charge needs of its first terms. It leaves `at` on the first key. */
+export const READ_RUN = `
   local termsAt, action, requests, groups, claims, period, tokens, slackUs, slackTicks, stepUs, stepTicks, banAfter =
     at + ${RUN_BYTES}, unpack('<BI4HHdI4dI4dI4I4', input, at)
-  at = termsAt + claims * ${TERMS_BYTES}
-  return termsAt, action, requests, groups, claims, period, tokens, slackUs, slackTicks, stepUs, stepTicks, banAfter
-end
+  at = termsAt + claims * ${TERMS_BYTES}`;
 
-local function fail(error)
-  errors[#errors + 1], out[size + 1], size = error, -#error, size + 1
-end
+export function fail(error: string): string {
+  return `errors[#errors + 1], out[size + 1], size = ${error}, -#${error}, size + 1`;
+}
 
--- Valkey spells out a number that it is given as a float would need, which takes longer than this.
-local function store(key, value, untilUs)
-  call('SET', key, value, 'PXAT', format('%d', (untilUs + 999) / 1000))
-end`;
+/** Valkey spells out a number that it is given as a float would need, which takes longer than `format`. */
+export function store(key: string, value: string, untilUs: string): string {
+  return `call('SET', ${key}, ${value}, 'PXAT', format('%d', ((${untilUs}) + 999) / 1000))`;
+}
 
 // In pieces, since a call takes at most some 8,000 arguments.
 export const EPILOGUE = `
-local reply = ''
+local reply
 out[2] = size
 for from = 1, size, 4000 do
   local to = size < from + 4000 and size or from + 3999
-  reply = reply .. pack('<' .. string.rep('d', to - from + 1), spread(out, from, to))
+  local piece = pack(string.rep('<d', to - from + 1), spread(out, from, to))
+  reply = reply and reply .. piece or piece
 end
 return errors[1] and reply .. table.concat(errors) or reply`;
+
+const RECORDS = `
+local RECORD, CURRENT, STALE, STRIKES, BAN = '<BdI4dI4', 1, 2, 3, 4`;
 
 const ARITHMETIC = `
 local function longer(us, ticks, thanUs, thanTicks)
@@ -83,15 +88,13 @@ local function scale(a, b, c, d)
   while b > 0 do
     if b % 2 == 1 then whole, rest = whole + addWhole, rest + addRest end
     if rest >= d then whole, rest = whole + 1, rest - d end
-    addWhole, addRest, b = addWhole * 2, addRest * 2, floor(b / 2)
+    addWhole, addRest, b = addWhole * 2, addRest * 2, math.floor(b / 2)
     if addRest >= d then addWhole, addRest = addWhole + 1, addRest - d end
   end
   return whole, rest
 end`;
 
 const BUCKETS = `
-local RECORD, CURRENT, STALE, STRIKES, BAN = '<BdI4dI4', 1, 2, 3, 4
-
 local function load(bucket, stored)
   local meters, latest = {}, 0
   bucket.strikes, bucket.strikesEnd, bucket.bannedUntil = 0, 0, 0
@@ -135,7 +138,7 @@ local function save(bucket)
   end
   if bucket.strikesEnd > now then value = value .. pack(RECORD, STRIKES, bucket.strikesEnd, bucket.strikes, 0, 0) end
   if bucket.bannedUntil > now then value = value .. pack(RECORD, BAN, bucket.bannedUntil, 0, 0, 0) end
-  store(bucket.key, value, math.max(latest, now))
+  ${store('bucket.key', 'value', 'math.max(latest, now)')}
 end
 
 local function lacksRoom(bucket)
@@ -178,7 +181,7 @@ local function allHaveRoom(buckets)
 end
 
 -- Every bucket is read before any is written, so a key of another shard fails its group without effect.
-local function settle(action, requests, claims, termsAt)
+function settle(action, requests, claims, termsAt)
   local buckets, failure, admitted = {}, nil, 0
   for index = 1, claims do
     local b = {}
@@ -189,7 +192,7 @@ local function settle(action, requests, claims, termsAt)
     if type(stored) == 'table' then failure = stored.err else load(b, stored) end
     buckets[index] = b
   end
-  if failure then return fail(failure) end
+  if failure then ${fail('failure')} return end
 
   for _, bucket in ipairs(buckets) do bucket.meter = takeMeter(bucket) end
   while action == CHARGE and admitted < requests and allHaveRoom(buckets) do
@@ -207,10 +210,10 @@ local function settle(action, requests, claims, termsAt)
 end`;
 
 // Most groups charge one bucket that has no ban and has met one pace. This loop does for those what
-// `settle` does, with no tables, which are most of its cost, and leaves the others to it.
+// `settle` does, with no tables, which are most of its cost. Only the others have `settle` defined.
 const RUNS = `
-while at <= #input do
-  local termsAt, action, requests, groups, claims, period, tokens, slackUs, slackTicks, stepUs, stepTicks, banAfter = readRun()
+local settle
+while at <= #input do ${READ_RUN}
   local isPlainRun = action == CHARGE and claims == 1 and banAfter == 0 and slackUs < ${MAX_DEBT_US}
   for _ = 1, groups do
     local key, nextAt = unpack(KEY, input, at)
@@ -227,13 +230,14 @@ while at <= #input do
         if ticks >= tokens then us, ticks = us + 1, ticks - tokens end
       end
       if admitted > 0 and stepUs + stepTicks > 0 then
-        store(key, pack(RECORD, CURRENT, now + us, ticks, period, tokens), now + us + 1)
+        ${store('key', 'pack(RECORD, CURRENT, now + us, ticks, period, tokens)', 'now + us + 1')}
       end
       out[size + 1], out[size + 2], out[size + 3], size, at = admitted, us, ticks, size + 3, nextAt
     else
+      if not settle then ${ARITHMETIC + BUCKETS + GROUPS} end
       settle(action, requests, claims, termsAt)
     end
   end
 end`;
 
-export const GCRA_SCRIPT = script(PRELUDE + ARITHMETIC + BUCKETS + GROUPS + RUNS + EPILOGUE);
+export const GCRA_SCRIPT = script(PRELUDE + RECORDS + RUNS + EPILOGUE);

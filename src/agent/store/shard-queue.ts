@@ -23,7 +23,7 @@ export class ShardQueue {
    * and a wrong guess costs no more than a group of its own.
    */
   readonly #latest = new Uint16Array(MERGE_PLACES);
-  readonly #groups: Group[] = [];
+  #groups: Group[] = [];
   #waiting = 0;
   #isScheduled = false;
   #isCalling = false;
@@ -82,8 +82,10 @@ export class ShardQueue {
 
   /** A request that has been answered without the store is not charged afterwards. A refund is still owed. */
   #take(): Group[] {
+    const oldest = this.#groups;
+    this.#groups = oldest.length > MAX_GROUPS_PER_CALL ? oldest.splice(MAX_GROUPS_PER_CALL) : [];
     const groups: Group[] = [];
-    for (const group of this.#groups.splice(0, MAX_GROUPS_PER_CALL)) {
+    for (const group of oldest) {
       this.#waiting -= group.waiters.length;
       if (group.action !== 'refund' && !group.waiters.every(isWaiting)) {
         group.waiters = group.waiters.filter(isWaiting);

@@ -2,6 +2,7 @@ import { performance } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Redis } from 'ioredis';
 import type { Action, Claim } from '../../policy/claim.ts';
+import { copyOf, type Span, spanOf } from '../../spop/span.ts';
 import { type HostAndPort, parseHostAndPort } from '../address.ts';
 import { type Group, packBatch, unpackBatch } from './batch.ts';
 import { type Deadline, type OnAnswer, type StoreAnswer, Waiter } from './deadline.ts';
@@ -135,7 +136,8 @@ export class Store {
       return done();
     }
     const startMs = performance.now();
-    link.runBatch(packBatch(groups, this.keyPrefix), (reply) => {
+    const pack = (): Span => packBatch(groups, this.keyPrefix);
+    link.runBatch(pack, (reply) => {
       done();
       if (!(reply instanceof Error)) {
         if (groups.length > 0) this.#options.onCall(performance.now() - startMs);
@@ -162,9 +164,9 @@ export class Store {
     }
     const giveUp = (cause: unknown): void => this.#giveUp(group, messageOf(cause));
     this.runAt(this.keyPrefix + group.claims[0]!.bucket, this.#options.script, [
-      packBatch([group], this.keyPrefix),
+      copyOf(packBatch([group], this.keyPrefix)),
     ])
-      .then((reply) => unpackBatch(reply as Buffer, [group], (_, cause) => giveUp(cause)))
+      .then((reply) => unpackBatch(spanOf(reply as Buffer), [group], (_, cause) => giveUp(cause)))
       .catch(giveUp);
   };
 
