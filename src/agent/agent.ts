@@ -91,6 +91,10 @@ function tuneV8(): void {
   setFlagsFromString('--no-flush-bytecode');
   // Its middle compiler leaves 10 to 20 MiB behind, for code that the last one soon replaces.
   setFlagsFromString('--no-maglev');
+  // Code that runs once a turn or once a connection would take minutes to count as hot.
+  setFlagsFromString('--invocation-count-for-turbofan=100');
+  // After one crowd it can decide that a request's objects live long, and from then on make them old.
+  setFlagsFromString('--no-allocation-site-pretenuring');
 }
 
 /** The drop-in mode never loads the schemas or the matcher. */

@@ -107,7 +107,7 @@ export class PolicyService implements Service {
     await loading;
 
     server.handleRaw(MESSAGES.check.name, (message, reply) => {
-      turns.countRequest();
+      turns.countRequest(message.receivedAtMs);
       this.#live.gate.check(message, reply);
     });
     server.handle(MESSAGES.charge.name, (message) => this.#live.gate.charge(message));

@@ -1,14 +1,20 @@
 import { performance } from 'node:perf_hooks';
+import { Backlog } from '../spop/backlog.ts';
 
+/** A request that comes this long after the last is alone. */
+const ALONE_MS = 1;
 /** This many requests in two turns make the agent busy. Fewer clients than that, asking in a loop, never do. */
 const BUSY_REQUESTS = 40;
 const BUSY_FOR_MS = 50;
-/** While it is busy, turns start at least this far apart. */
-const TURN_MS = 2;
+/** A busy agent makes its turns long enough to hold this many requests, within these bounds. */
+const TURN_REQUESTS = 28;
+const [SHORTEST_TURN_MS, LONGEST_TURN_MS] = [1, 2];
+const TURN_STEP_MS = 0.05;
 /** The longest that writes are put off for connections that wait to be accepted. */
-const ACCEPT_MS = 5;
+const ACCEPT_MS = 20;
 
 const NEVER_CHANGES = new Int32Array(new SharedArrayBuffer(4));
+const AT_ONCE = Promise.resolve();
 
 /**
  * Runs the writes of an event-loop turn together at its end, and paces the turns of a busy agent.
@@ -18,13 +24,16 @@ const NEVER_CHANGES = new Int32Array(new SharedArrayBuffer(4));
  * make one call and one write. An idle agent never waits, nor does one with no time to spare.
  */
 export class Turns {
-  readonly #writes: (() => void)[] = [];
+  readonly #writes = new Backlog<() => void>();
   readonly #countConnections: () => number;
   #connections = 0;
   #requests = 0;
   #requestsBefore = 0;
+  #requestAtMs = -Infinity;
+  #isAlone = false;
   #busyAtMs = -Infinity;
   #wokeAtMs = 0;
+  #turnMs = SHORTEST_TURN_MS;
   #acceptUntilMs = Infinity;
 
   constructor(countConnections: () => number) {
@@ -36,17 +45,26 @@ export class Turns {
     return this.#busyAtMs;
   }
 
-  countRequest(): void {
-    this.#requests++;
+  countRequest(receivedAtMs: number): void {
+    this.#isAlone = receivedAtMs >= Math.max(this.#requestAtMs + ALONE_MS, this.#busyAtMs + BUSY_FOR_MS);
+    this.#requestAtMs = receivedAtMs;
+    if (!this.#isAlone) this.#requests++;
   }
 
   readonly atEnd = (write: () => void): void => {
-    if (this.#writes.push(write) === 1) setImmediate(this.#endTurn);
+    if (!this.#writes.add(write)) return;
+    // A request that is alone has nothing to share a write with. `queueMicrotask` costs more than a promise.
+    if (this.#isAlone) void AT_ONCE.then(this.#write);
+    else setImmediate(this.#endTurn);
+  };
+
+  readonly #write = (): void => {
+    for (let write; (write = this.#writes.take());) write();
   };
 
   readonly #endTurn = (): void => {
-    // Node accepts one connection a turn, and a burst makes HAProxy open one for each request. At one
-    // every `TURN_MS` the last of them would time out, so turns stay empty until all are in.
+    // Node accepts one connection a turn, and a burst makes HAProxy open one for each request. If turns
+    // took their time the last of them would time out, so they stay empty until all are in.
     const known = this.#connections;
     this.#connections = this.#countConnections();
     const isAccepting = this.#connections > known;
@@ -55,19 +73,23 @@ export class Turns {
       if (performance.now() < this.#acceptUntilMs) return void setImmediate(this.#endTurn);
     }
     this.#acceptUntilMs = Infinity;
-    for (const write of this.#writes.splice(0)) write();
+    this.#write();
     if (!isAccepting) this.#pace();
   };
 
   #pace(): void {
     const nowMs = performance.now();
-    if (this.#requests + this.#requestsBefore >= BUSY_REQUESTS) this.#busyAtMs = nowMs;
+    const recent = this.#requests + this.#requestsBefore;
     this.#requestsBefore = this.#requests;
     this.#requests = 0;
+    if (recent >= BUSY_REQUESTS) this.#busyAtMs = nowMs;
     if (nowMs >= this.#busyAtMs + BUSY_FOR_MS) return;
 
+    // Longer turns than the batches need would only hold up the clients, and leave HAProxy idle.
+    const wantedMs = this.#turnMs + (recent < 2 * TURN_REQUESTS ? TURN_STEP_MS : -TURN_STEP_MS);
+    this.#turnMs = Math.min(LONGEST_TURN_MS, Math.max(SHORTEST_TURN_MS, wantedMs));
     // A timer would not do: the event loop must stop reading, and that is what saves the system calls.
-    Atomics.wait(NEVER_CHANGES, 0, 0, this.#wokeAtMs + TURN_MS - nowMs);
+    Atomics.wait(NEVER_CHANGES, 0, 0, this.#wokeAtMs + this.#turnMs - nowMs);
     this.#wokeAtMs = performance.now();
   }
 }

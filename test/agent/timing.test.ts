@@ -45,7 +45,7 @@ test('a busy agent does not pause while connections keep coming, and still write
   let [connections, areComing] = [0, true];
   const turns = new Turns(() => (areComing ? ++connections : connections));
   const busyTurn = async () => {
-    for (let request = 0; request < 100; request++) turns.countRequest();
+    for (let request = 0; request < 100; request++) turns.countRequest(performance.now());
     await new Promise<void>(turns.atEnd);
     await nextTurn();
   };
@@ -55,4 +55,46 @@ test('a busy agent does not pause while connections keep coming, and still write
   areComing = false;
   await busyTurn();
   expect(pause).toHaveBeenCalledOnce();
+});
+
+test('a request that is alone is written before its turn ends, and its neighbours at the end', async () => {
+  const turns = new Turns(() => 0);
+  const writtenAtOnce = async (atMs: number) => {
+    const write = vi.fn();
+    turns.countRequest(atMs);
+    turns.atEnd(write);
+    await Promise.resolve();
+    const early = write.mock.calls.length;
+    await nextTurn();
+    expect(write).toHaveBeenCalledOnce();
+    return early === 1;
+  };
+  const answers = [];
+  for (const atMs of [0, 0.5, 1.4, 2.4, 2.4]) answers.push(await writtenAtOnce(atMs));
+  expect(answers).toEqual([true, false, false, true, false]);
+});
+
+test('turns take from 1 to 2 ms, as long as a batch needs to gather, and no time once the crowd has gone', async () => {
+  let nowMs = 1000;
+  const clock = vi.spyOn(performance, 'now').mockImplementation(() => nowMs);
+  const pause = vi
+    .spyOn(Atomics, 'wait')
+    .mockImplementation((...args) => ((nowMs += Math.max(0, args[3])), 'ok'));
+  onTestFinished(() => [clock, pause].forEach((spy) => spy.mockRestore()));
+  const turns = new Turns(() => 0);
+  let turnMs = 2;
+  const settledAt = async (requestsPerMs: number) => {
+    for (let turn = 0; turn < 100; turn++) {
+      const startMs = nowMs;
+      for (let request = 0; request < Math.max(1, requestsPerMs * turnMs); request++)
+        turns.countRequest(nowMs);
+      await new Promise<void>(turns.atEnd);
+      turnMs = nowMs - startMs;
+    }
+    return turnMs;
+  };
+  expect(await settledAt(100)).toBeCloseTo(1);
+  expect(Math.abs((await settledAt(20)) - 1.4)).toBeLessThan(0.2);
+  expect(await settledAt(12)).toBeCloseTo(2);
+  expect(await settledAt(1)).toBe(0);
 });

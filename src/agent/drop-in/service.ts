@@ -40,7 +40,7 @@ export async function startDropIn(env: NodeJS.ProcessEnv, context: ServiceContex
   const deadlines = new Deadlines(ASSUMED_PROCESSING_TIMEOUT_MS, turns);
   const scorer = new Scorer(store, tariffFor(settings), deadlines, new LimitMetrics(registry));
   server.handleRaw('check-rate', (message, reply) => {
-    turns.countRequest();
+    turns.countRequest(message.receivedAtMs);
     scorer.score(message, reply);
   });
 
