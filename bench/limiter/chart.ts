@@ -10,7 +10,7 @@ const PARTS = [
 /** CPU for a decision, as stacked bars in SVG. */
 export function chart(entries: Entry[]): string {
   const shown = entries.filter(
-    ({ who, load }) => load !== 'light' && load !== 'crowd' && !/^(nothing|stickTable|alone)/.test(who),
+    ({ who, load }) => (load === 'many' || load === 'flood') && !/^(nothing|stickTable|alone)/.test(who),
   );
   const totalUs = (entry: Entry): number => typical(entry, 'agentUs') + typical(entry, 'valkeyUs');
   const pixelsPerUs = (WIDTH - LABELS - 70) / Math.max(...shown.map(totalUs).filter(Number.isFinite));

@@ -20,6 +20,7 @@ interface RunningAgent {
 /** An HAProxy of its own, and the agent behind it. */
 export interface Contender {
   readonly bind: Binds;
+  readonly files: (bind: Binds, agent: string) => Files;
   readonly haproxyPid: number;
   readonly agent: RunningAgent | undefined;
   /** Whether it refuses a client that is over the limit. */
@@ -66,6 +67,11 @@ export function alone(bed: Bed): Promise<Contender> {
   return behind(bed, aloneFiles, undefined, false);
 }
 
+/** The same agent behind an HAProxy that has no connection to it yet, as after a reload or a quiet minute. */
+export function withNewProxy(bed: Bed, { files, agent, limits }: Contender): Promise<Contender> {
+  return behind(bed, files, agent, limits);
+}
+
 async function startAgent(bed: Bed, command: string[]): Promise<RunningAgent> {
   const child = new Child('agent', 'env', [
     `SPOE_ADDR=${onLoopback(0)}`,
@@ -82,7 +88,7 @@ async function startAgent(bed: Bed, command: string[]): Promise<RunningAgent> {
 
 async function behind(
   bed: Bed,
-  files: (bind: Binds, agent: string) => Files,
+  files: Contender['files'],
   agent: RunningAgent | undefined,
   limits: boolean,
 ): Promise<Contender> {
@@ -97,5 +103,5 @@ async function behind(
   await haproxy.started();
   const master = haproxy.child.pid;
   const haproxyPid = parseInt(readFileSync(`/proc/${master}/task/${master}/children`, 'utf8'), 10);
-  return { bind, haproxyPid, agent, limits };
+  return { bind, files, haproxyPid, agent, limits };
 }

@@ -17,6 +17,17 @@ export function cpuUs(pid: number | undefined): number {
   return readdirSync(`/proc/${pid}/task`).reduce((sum, task) => sum + ns(task) / 1000, 0);
 }
 
+/** Gives the reader of how much time, from now on, the cores idle or lose to other virtual machines. */
+export function watchCores(): () => { idle: number; stolen: number } {
+  const read = (): number[] => readFileSync('/proc/stat', 'utf8').split(/\s+/, 9).slice(1).map(Number);
+  const before = read();
+  return () => {
+    const ticks = read().map((count, n) => count - before[n]!);
+    const total = ticks.reduce((a, b) => a + b);
+    return { idle: ticks[3]! / total, stolen: ticks[7]! / total };
+  };
+}
+
 export function residentMib(pid: number | undefined, field: 'VmRSS' | 'VmHWM' | 'RssAnon' = 'VmRSS'): number {
   if (pid === undefined) return 0;
   return (

@@ -5,13 +5,14 @@ import { join } from 'node:path';
 import { Command, Option } from 'commander';
 import { integer } from '../../src/cli/options.ts';
 import { type Bed, ROOT, withBed } from './bed.ts';
+import { burst } from './burst.ts';
 import { chart } from './chart.ts';
 import { agentMemory, valkeyMemory } from './memory.ts';
 import { overload } from './overload.ts';
 import { race, type RaceOptions } from './race.ts';
 import { raceReport } from './report.ts';
 
-const PARTS = { race: runRace, overload, agentMemory, valkeyMemory };
+const PARTS = { race: runRace, overload, burst, agentMemory, valkeyMemory };
 
 const options = new Command('npm run bench --')
   .option('--rounds <n>', 'how often each contender meets each load', integer(1, 100), 9)
@@ -32,4 +33,5 @@ async function runRace(bed: Bed): Promise<string> {
 
 console.log(`${availableParallelism()} cores of ${cpus()[0]?.model}, Node ${process.versions.node}\n`);
 // A bed for each part, so that none meets the keys or the processes of another.
-for (const part of options.parts) await withBed(async (bed) => console.log(`${await PARTS[part](bed)}\n`));
+for (const part of options.parts)
+  await withBed(async (bed) => console.log(`${await PARTS[part](bed, options)}\n`));

@@ -46,6 +46,7 @@ const LINE_UP: Record<Load, Who[]> = {
     'alone',
   ],
   crowd: ['rendered', 'dropIn', 'peer', 'nothingRendered', 'nothing'],
+  steady: ['rendered', 'dropIn', 'peer'],
   flood: ['rendered', 'dropIn', 'peer', 'nothing', 'stickTable'],
   light: ['rendered', 'dropIn', 'peer', 'nothing', 'alone'],
 };
@@ -74,7 +75,7 @@ export async function race(bed: Bed, { rounds, seconds, only }: RaceOptions): Pr
   return entries;
 }
 
-function start(bed: Bed, who: Who): Promise<Contender> {
+export function start(bed: Bed, who: Who): Promise<Contender> {
   const starters: Record<Who, () => Promise<Contender>> = {
     rendered: () => rendered(bed, ONE_POLICY),
     dropIn: () => dropIn(bed),

@@ -6,6 +6,7 @@ import type { Load, Sample } from './round.ts';
 export const LOADS: Record<Load, string> = {
   many: '50,000 clients under their limit',
   crowd: 'The same on 512 connections',
+  steady: 'The same clients, at under 5,000 a second',
   flood: 'One client flooding',
   light: 'A light load',
 };
@@ -31,7 +32,13 @@ const RATIOS: Ratio[] = [
     'at least 2',
     cpuRatio('many', 'peer', 'dropIn'),
   ],
+  [
+    'The same if our agent took no CPU at all',
+    '',
+    (at) => cpu(at('many', 'peer')) / at('many', 'dropIn').valkeyUs,
+  ],
   [LOADS.crowd, '', cpuRatio('crowd', 'peer', 'dropIn')],
+  [LOADS.steady, '', cpuRatio('steady', 'peer', 'dropIn')],
   ['The same under a flood', 'at least 3', cpuRatio('flood', 'peer', 'dropIn')],
   ['CPU: rendered / drop-in', 'at most 1.25', cpuRatio('many', 'rendered', 'dropIn')],
   [
@@ -46,6 +53,7 @@ const RATIOS: Ratio[] = [
     rateRatio('many', 'rendered', 'nothingRendered'),
   ],
   [LOADS.crowd, '', rateRatio('crowd', 'rendered', 'nothingRendered')],
+  ['Requests per second: drop-in / peer', '', rateRatio('many', 'dropIn', 'peer')],
   ['CPU: 1,000 policies / one', 'at most 1.5', cpuRatio('many', 'thousand', 'rendered')],
   [
     'Added p50 latency at a light load: drop-in / peer',
@@ -62,6 +70,10 @@ export function number(value: number, digits = 0): string {
   return value.toLocaleString('en-US', { minimumFractionDigits: digits, maximumFractionDigits: digits });
 }
 
+function percent(share: number): string {
+  return `${number(100 * share)}%`;
+}
+
 export function table(head: string[], rows: string[][]): string {
   return [head, head.map((_, column) => (column === 0 ? '---' : '--:')), ...rows]
     .map((row) => `| ${row.join(' | ')} |`)
@@ -71,7 +83,18 @@ export function table(head: string[], rows: string[][]): string {
 export function raceReport(entries: Entry[]): string {
   const tables = Object.entries(LOADS).map(([load, title]) =>
     table(
-      [title, 'Requests/s', 'Agent µs', 'Valkey µs', 'HAProxy µs', 'p50 ms', 'p99 ms', 'Agent MiB', 'Rounds'],
+      [
+        title,
+        'Requests/s',
+        'Agent µs',
+        'Valkey µs',
+        'HAProxy µs',
+        'Idle',
+        'p50 ms',
+        'p99 ms',
+        'Agent MiB',
+        'Rounds',
+      ],
       entries.filter((entry) => entry.load === load).map(rowOf),
     ),
   );
@@ -82,7 +105,9 @@ export function raceReport(entries: Entry[]): string {
     const spread = `${number(Math.min(...values), 2)} to ${number(Math.max(...values), 2)}`;
     return values.length === 0 ? [] : [[label, number(median(values), 2), spread, goal]];
   });
-  return [table(['Ratio', 'Median', 'Spread', 'Goal'], ratios), ...tables].join('\n\n');
+  const stolen = entries.flatMap(({ samples }) => samples.flatMap((sample) => sample?.stolen ?? []));
+  const noise = `Other virtual machines took ${percent(median(stolen))} of the cores in the median round, and ${percent(Math.max(...stolen))} in the worst.`;
+  return [noise, table(['Ratio', 'Median', 'Spread', 'Goal'], ratios), ...tables].join('\n\n');
 }
 
 function rowOf(entry: Entry): string[] {
@@ -95,6 +120,7 @@ function rowOf(entry: Entry): string[] {
     hasAgent ? cell('agentUs', 1) : '',
     usesValkey ? cell('valkeyUs', 1) : '',
     cell('haproxyUs', 1),
+    percent(typical(entry, 'idle')),
     cell('p50Ms', 2),
     cell('p99Ms', 2),
     hasAgent ? cell('agentMib', 0) : '',

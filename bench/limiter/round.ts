@@ -1,10 +1,10 @@
 import type { Bed } from './bed.ts';
 import type { Contender } from './contenders.ts';
-import { cpuUs, residentMib, statuses, type Statuses, withoutStore } from './gauges.ts';
+import { cpuUs, residentMib, statuses, type Statuses, watchCores, withoutStore } from './gauges.ts';
 import { LIMIT } from './policies.ts';
 import { runWrk, type Traffic } from './wrk.ts';
 
-export type Load = 'many' | 'crowd' | 'flood' | 'light';
+export type Load = 'many' | 'crowd' | 'steady' | 'flood' | 'light';
 
 export interface Sample {
   requestsPerS: number;
@@ -12,6 +12,9 @@ export interface Sample {
   agentUs: number;
   valkeyUs: number;
   haproxyUs: number;
+  /** Shares of all cores' time. */
+  idle: number;
+  stolen: number;
   p50Ms: number;
   p99Ms: number;
   agentMib: number;
@@ -25,6 +28,7 @@ let floods = 0;
 function trafficOf(load: Load, seconds: number): Traffic {
   const many = { connections: CONNECTIONS, seconds, clients: CLIENTS, firstClient: 0 };
   if (load === 'crowd') return { ...many, connections: CROWD };
+  if (load === 'steady') return { ...many, pauseMs: 25 };
   if (load === 'flood') return { ...many, clients: 1, firstClient: CLIENTS + ++floods };
   return load === 'light' ? { ...many, connections: 1, pauseMs: 2 } : many;
 }
@@ -42,11 +46,12 @@ export async function measure(
     cpuUs(contender.haproxyPid),
   ];
   const [answersBefore, missedBefore] = [await statuses(contender), await withoutStore(contender)];
-  const cpuBefore = cpu();
+  const [cpuBefore, coreUse] = [cpu(), watchCores()];
   const wrk = await runWrk(bed, contender, trafficOf(load, seconds));
   const [agentUs = 0, valkeyUs = 0, haproxyUs = 0] = cpu().map(
     (us, n) => (us - cpuBefore[n]!) / wrk.requests,
   );
+  const cores = coreUse();
   const answers = since(answersBefore, await statuses(contender));
   const missed = (await withoutStore(contender)) - missedBefore;
 
@@ -59,7 +64,8 @@ export async function measure(
 
   const { p50Ms, p99Ms } = wrk;
   const agentMib = residentMib(contender.agent?.pid);
-  return { requestsPerS: wrk.requests / wrk.seconds, agentUs, valkeyUs, haproxyUs, p50Ms, p99Ms, agentMib };
+  const requestsPerS = wrk.requests / wrk.seconds;
+  return { requestsPerS, agentUs, valkeyUs, haproxyUs, ...cores, p50Ms, p99Ms, agentMib };
 }
 
 export function since(before: Statuses, after: Statuses): Statuses {
