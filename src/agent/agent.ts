@@ -9,6 +9,7 @@ import { SpopServer } from '../spop/index.ts';
 import { formatHostAndPort, type HostAndPort } from './address.ts';
 import { adminRoutes, type Route } from './admin/routes.ts';
 import { serveAdmin } from './admin/server.ts';
+import { reserveDescriptors } from './descriptors.ts';
 import { readSecret } from './files.ts';
 import { problem, writePage } from './limiter/answer.ts';
 import { describeProcess } from './metrics/process.ts';
@@ -44,6 +45,7 @@ const DRAIN = { minMs: 1500, quietMs: 250, maxMs: 20_000 };
 export async function startAgent(options: AgentOptions): Promise<Agent> {
   const { log, env, version, logBind, logHeaders } = options;
   tuneV8();
+  reserveDescriptors();
   const registry = new Registry();
   const turns = new Turns(() => server.connections);
   const server: SpopServer = spopServer(log, turns);
@@ -91,8 +93,6 @@ function tuneV8(): void {
   setFlagsFromString('--no-flush-bytecode');
   // Its middle compiler leaves 10 to 20 MiB behind, for code that the last one soon replaces.
   setFlagsFromString('--no-maglev');
-  // Code that runs once a turn or once a connection would take minutes to count as hot.
-  setFlagsFromString('--invocation-count-for-turbofan=100');
   // After one crowd it can decide that a request's objects live long, and from then on make them old.
   setFlagsFromString('--no-allocation-site-pretenuring');
 }
