@@ -6,7 +6,7 @@ import type { Load, Sample } from './round.ts';
 export const LOADS: Record<Load, string> = {
   many: '50,000 clients under their limit',
   crowd: 'The same on 512 connections',
-  steady: 'The same clients, at under 5,000 a second',
+  steady: 'The same at under 5,000 a second',
   flood: 'One client flooding',
   light: 'A light load',
 };

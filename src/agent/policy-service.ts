@@ -109,6 +109,7 @@ export class PolicyService implements Service {
     server.handleRaw(MESSAGES.check.name, (message, reply) => {
       turns.countRequest(message.receivedAtMs);
       this.#live.gate.check(message, reply);
+      if (!reply.answered) turns.countForStore();
     });
     server.handle(MESSAGES.charge.name, (message) => this.#live.gate.charge(message));
     setInterval(() => this.#fallback.sweep(), SWEEP_INTERVAL_MS).unref();

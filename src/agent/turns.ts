@@ -6,7 +6,7 @@ const ALONE_MS = 1;
 /** This many requests in two turns make the agent busy. Fewer clients than that, asking in a loop, never do. */
 const BUSY_REQUESTS = 40;
 const BUSY_FOR_MS = 50;
-/** A busy agent makes its turns long enough to hold this many requests, within these bounds. */
+/** A busy agent makes its turns long enough to gather this many requests for the store, within these bounds. */
 const TURN_REQUESTS = 28;
 const [SHORTEST_TURN_MS, LONGEST_TURN_MS] = [1, 2];
 const TURN_STEP_MS = 0.05;
@@ -29,6 +29,7 @@ export class Turns {
   #connections = 0;
   #requests = 0;
   #requestsBefore = 0;
+  #forStore = 0;
   #requestAtMs = -Infinity;
   #isAlone = false;
   #busyAtMs = -Infinity;
@@ -49,6 +50,11 @@ export class Turns {
     this.#isAlone = receivedAtMs >= Math.max(this.#requestAtMs + ALONE_MS, this.#busyAtMs + BUSY_FOR_MS);
     this.#requestAtMs = receivedAtMs;
     if (!this.#isAlone) this.#requests++;
+  }
+
+  /** Such a request is held for two turns: one for its call, and one for the answer. */
+  countForStore(): void {
+    this.#forStore++;
   }
 
   readonly atEnd = (write: () => void): void => {
@@ -81,12 +87,13 @@ export class Turns {
     const nowMs = performance.now();
     const recent = this.#requests + this.#requestsBefore;
     this.#requestsBefore = this.#requests;
-    this.#requests = 0;
+    const isFull = this.#forStore >= TURN_REQUESTS;
+    this.#requests = this.#forStore = 0;
     if (recent >= BUSY_REQUESTS) this.#busyAtMs = nowMs;
     if (nowMs >= this.#busyAtMs + BUSY_FOR_MS) return;
 
     // Longer turns than the batches need would only hold up the clients, and leave HAProxy idle.
-    const wantedMs = this.#turnMs + (recent < 2 * TURN_REQUESTS ? TURN_STEP_MS : -TURN_STEP_MS);
+    const wantedMs = this.#turnMs + (isFull ? -TURN_STEP_MS : TURN_STEP_MS);
     this.#turnMs = Math.min(LONGEST_TURN_MS, Math.max(SHORTEST_TURN_MS, wantedMs));
     // A timer would not do: the event loop must stop reading, and that is what saves the system calls.
     Atomics.wait(NEVER_CHANGES, 0, 0, this.#wokeAtMs + this.#turnMs - nowMs);

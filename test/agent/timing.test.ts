@@ -83,16 +83,19 @@ test('turns take from 1 to 2 ms, as long as a batch needs to gather, and no time
   onTestFinished(() => [clock, pause].forEach((spy) => spy.mockRestore()));
   const turns = new Turns(() => 0);
   let turnMs = 2;
-  const settledAt = async (requestsPerMs: number) => {
+  const settledAt = async (requestsPerMs: number, needStore = true) => {
     for (let turn = 0; turn < 100; turn++) {
       const startMs = nowMs;
-      for (let request = 0; request < Math.max(1, requestsPerMs * turnMs); request++)
+      for (let request = 0; request < Math.max(1, requestsPerMs * turnMs); request++) {
         turns.countRequest(nowMs);
+        if (needStore) turns.countForStore();
+      }
       await new Promise<void>(turns.atEnd);
       turnMs = nowMs - startMs;
     }
     return turnMs;
   };
+  expect(await settledAt(100, false)).toBeCloseTo(2);
   expect(await settledAt(100)).toBeCloseTo(1);
   expect(Math.abs((await settledAt(20)) - 1.4)).toBeLessThan(0.2);
   expect(await settledAt(12)).toBeCloseTo(2);

@@ -42,6 +42,7 @@ export async function startDropIn(env: NodeJS.ProcessEnv, context: ServiceContex
   server.handleRaw('check-rate', (message, reply) => {
     turns.countRequest(message.receivedAtMs);
     scorer.score(message, reply);
+    if (!reply.answered) turns.countForStore();
   });
 
   const config_hash = hash('sha256', JSON.stringify([seeds, intervalUs, burstUs, ttlMs])).slice(0, 16);
