@@ -6,7 +6,7 @@
 import { Buffer } from 'node:buffer';
 import { writeSync } from 'node:fs';
 import { type OnReadOpts, Socket } from 'node:net';
-import { copyInto, copyOf, type Span, spanOf } from './span.ts';
+import { copyOf, type Span, spanOf } from './span.ts';
 
 interface Handled {
   _handle?: { readonly fd?: number; readonly useUserBuffer?: unknown } | null;
@@ -17,10 +17,6 @@ export type Send = (span: Span) => boolean;
 
 /** Shared by all sockets, since each chunk is used up before the next read. */
 const INPUT = Buffer.allocUnsafeSlow(64 * 1024);
-const SLAB_BYTES = 8 * 1024;
-
-let slab = Buffer.alloc(0);
-let slabUsed = 0;
 
 /** For a socket's `onread` option. The bytes are only lent. */
 export function lendingTo(onChunk: (chunk: Span) => void): OnReadOpts {
@@ -43,19 +39,9 @@ export function startReading(accepted: Socket & Handled, onChunk: (chunk: Span) 
     return accepted.on('data', (chunk: Buffer) => onChunk(spanOf(chunk))).resume();
   }
   accepted._handle = null;
-  const onread = lendingTo((chunk) => onChunk(keep(chunk)));
+  const onread = lendingTo((chunk) => onChunk(spanOf(copyOf(chunk))));
   // The listener counts the old socket as open until it is destroyed.
   return new Socket({ handle, onread } as object).on('close', () => accepted.destroy());
-}
-
-/** Chunks share a slab, as in Node's own pool, but without a `Buffer` for each. */
-function keep(chunk: Span): Span {
-  const length = chunk.end - chunk.start;
-  if (length > SLAB_BYTES / 2) return spanOf(copyOf(chunk));
-  if (slabUsed + length > slab.length) [slab, slabUsed] = [Buffer.allocUnsafeSlow(SLAB_BYTES), 0];
-  const start = slabUsed;
-  slabUsed = copyInto(slab, start, chunk);
-  return { bytes: slab, start, end: slabUsed };
 }
 
 /** The socket must be connected. */
