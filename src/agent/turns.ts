@@ -11,7 +11,7 @@ const TURN_REQUESTS = 28;
 const [SHORTEST_TURN_MS, LONGEST_TURN_MS] = [1, 2];
 const TURN_STEP_MS = 0.05;
 /** The longest that writes are put off for connections that wait to be accepted. */
-const ACCEPT_MS = 20;
+const ACCEPT_MS = 5;
 
 const NEVER_CHANGES = new Int32Array(new SharedArrayBuffer(4));
 const AT_ONCE = Promise.resolve();

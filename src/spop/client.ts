@@ -4,9 +4,9 @@ import { DEFAULT_HOST, type Endpoint } from './endpoint.ts';
 import { protocolError, SpopError } from './errors.ts';
 import { type Frame, FrameSplitter } from './frames.ts';
 import { ACTION, DEFAULT_FRAME_BYTES, FRAME, SCOPES, STATUS, VERSION } from './protocol.ts';
+import { spanOf } from './span.ts';
 import { assertSendable, badValue, type Sendable, uint32, type Value } from './values.ts';
 import type { VariableName } from './variables.ts';
-import { spanOf } from './span.ts';
 import { Writer } from './writer.ts';
 
 /** By name, or as a list of pairs where names repeat or are `''`. */
